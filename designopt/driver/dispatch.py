@@ -34,6 +34,8 @@ class Dispatcher:
         self.logger = RunLogger(recorder, run, self.scorekeeper, events) if recorder else None
         #: Those of all that is out. Repeats and the stage's simulations go out by themselves.
         self.marks = PLAIN
+        #: Where workers leave copies of the search's results.
+        self.inbox = ""
         #: The stage's results, by index, and whether each is the fine model's.
         self.staged: dict[int, tuple[bool, Best]] = {}
 
@@ -80,10 +82,11 @@ class Dispatcher:
         if rows is None and not 0 < flight.waiting == len(flight.indices):
             rows = flight.rows_in(WAITING)
         flight.move(rows, OUT)
+        inbox = self.inbox if self.marks is PLAIN else ""
         if rows is None:
-            return Request(self._run, flight.indices, flight.designs)
+            return Request(self._run, flight.indices, flight.designs, inbox=inbox)
         designs = flight.designs[rows].reshape(len(rows), len(self._study.space.labels))
-        return Request(self._run, flight.indices[rows], designs)
+        return Request(self._run, flight.indices[rows], designs, inbox=inbox)
 
     def send_again(self, indices: Array) -> Request:
         """The request for those of these, failed or withdrawn, that the scheme is not told of."""

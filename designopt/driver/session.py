@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from designopt.driver import result as results
+from designopt.driver.inbox import Inbox
 from designopt.driver.logbook import Logbook
 from designopt.driver.outage import Rewind
 from designopt.driver.replay import Diverged
@@ -26,7 +27,7 @@ from designopt.evaluation.opening import is_isolated, open_evaluator
 from designopt.plugin.objective import Objective
 from designopt.runlog.log import rows_of
 from designopt.runlog.status import clear_status
-from designopt.runlog.writer import work_path
+from designopt.runlog.writer import inbox_path, work_path
 from designopt.study.study import Study
 
 #: A run that ended for one of these reasons ends the study, and goes on when that is resumed.
@@ -127,7 +128,9 @@ class Session:
                 study.fine.objective.check(study.fine.context(self.all_outputs))
         logbook.begin()
         self.has_begun = bool(self.log)
-        self._supervisor = Supervisor(study, logbook, evaluator_for, work, interruption)
+        inbox = Inbox(self.log and inbox_path(self.log.absolute()), logbook.earlier, is_apart)
+        stack.enter_context(inbox)
+        self._supervisor = Supervisor(study, logbook, evaluator_for, work, inbox, interruption)
         self._supervisor.watcher = self.watcher
         stack.callback(self._supervisor.close)
         if self.is_gentle:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from designopt.driver.edits import EditWatch
 from designopt.driver.failures import FirstFailures, Streak
+from designopt.driver.inbox import Inbox
 from designopt.driver.logbook import Logbook
 from designopt.driver.monitor import Monitor
 from designopt.driver.outage import CHECK_RUN, OutageCheck
@@ -43,6 +44,7 @@ class Supervisor:
         logbook: Logbook,
         evaluator_for: Callable[[bool], Evaluator],
         work: Path,
+        inbox: Inbox,
         interruption: Interruption,
     ) -> None:
         """`evaluator_for(is_fine)` gives that of the fine model, or of the study's own."""
@@ -54,7 +56,7 @@ class Supervisor:
         #: How many simulations have come back, and the time that they took.
         self.simulated, self.simulated_seconds = 0, 0.0
         self._study, self._work, self._interruption = study, work, interruption
-        self._writer = logbook.writer
+        self._writer, self._inbox = logbook.writer, inbox
         self._monitor = Monitor(self._writer.path, study.settings) if self._writer else None
         self._is_proven = logbook.has_success
         self._first = FirstFailures(study.settings.give_up_after, logbook.has_success)
@@ -76,9 +78,14 @@ class Supervisor:
             return "stopping"
         return "waiting out an outage" if self._check and self._check.is_outage else self._activity
 
+    @property
+    def _is_waiting(self) -> bool:
+        return bool(self.evaluator.pending or self._inbox.answers)
+
     def begin(self, run: Run, is_asynchronous: bool) -> None:
         self.is_asynchronous = is_asynchronous
         self._streak.begin_run()
+        run.dispatcher.inbox = self._inbox.address
         self._misfits = run.scorekeeper.misfits
         run.scorekeeper.is_proven |= self._is_proven
         self._served_at = math.inf  # a replay's time is not counted
@@ -93,25 +100,28 @@ class Supervisor:
         self._interruption.defer()
         self._thinking_seconds += max(time.monotonic() - self._served_at, 0)
         self._heed_stop(run)
+        if self._interruption.is_due:  # while the scheme chose
+            evaluator.withdraw()
+            self._collect(run)
         if run.reason:
             evaluator.withdraw()
         elif len(request.indices):
             if not self._first.has_succeeded:
                 self._first.expect(request)
-            evaluator.submit(request)
-        while evaluator.pending and (run.reason or not run.is_ready):
+            evaluator.submit(self._inbox.claim(run, request))
+        while self._is_waiting and (run.reason or not run.is_ready):
             self._collect(run)
             if streak.indices and not run.reason:
                 self._look_into_failures(run)
         self._served_at = time.monotonic()
-        # A result that a worker has sent is lost to an interruption until it has been collected.
-        if not evaluator.pending:
+        # An interruption waits for the next collecting, so that what has been sent is logged.
+        if not self._is_waiting:
             self._interruption.allow()
 
     def drain(self, run: Run) -> None:
         """Log the simulations that are under way, and start no others."""
         self.evaluator.withdraw()
-        while self.evaluator.pending:
+        while self._is_waiting:
             self._collect(run)
 
     def offer_gentle_stop(self) -> bool:
@@ -150,12 +160,14 @@ class Supervisor:
     def _collect(self, run: Run) -> None:
         """Take in what comes back within a tick, and do what is due."""
         interruption, is_precious = self._interruption, False
-        for arrived in self.evaluator.collect():
+        for arrived in self._inbox.arrivals() if self._inbox.answers else self.evaluator.collect():
             block = self._check.hear(arrived) if self._check else arrived
             # A signal that reached the simulators too must not be logged as their failure.
             if block and not (block.failure and interruption.is_heard):
                 self._accept(run, block)
                 is_precious = is_precious or block.seconds[0] > _PRECIOUS_SECONDS
+            if interruption.is_heard:  # or the worker that is free now would start another
+                self.evaluator.withdraw()
         if self._writer:
             self._writer.tick(is_precious)
         if interruption.is_due:
@@ -193,6 +205,7 @@ class Supervisor:
         if block.failure and self._keeper and self._is_disk_full():
             raise disk_full()
         entry = run.accept(block)
+        self._inbox.discard(run.number, block)
         self._streak.hear(block, entry)
         if self.watcher or self.is_asynchronous:
             self.simulated += len(block.indices)

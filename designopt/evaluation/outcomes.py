@@ -31,9 +31,11 @@ class Request(NamedTuple):
     designs: Array
     #: No simulation starts after this time, by `time.monotonic`.
     deadline: float = math.inf
+    #: The folder in which a worker leaves a copy of each result, if any.
+    inbox: str = ""
 
     def part(self, rows: Any) -> Request:
-        return Request(self.run, self.indices[rows], self.designs[rows], self.deadline)
+        return Request(self.run, self.indices[rows], self.designs[rows], self.deadline, self.inbox)
 
 
 class Failure(NamedTuple):

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 _PROGRAM_STARTS = frozenset({"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"})
-_EVENTS = _PROGRAM_STARTS | {"open", "os.rename"}
+_EVENTS = _PROGRAM_STARTS | {"open", "os.rename", "tempfile.mkdtemp"}
 #: A file's time comes from a coarser clock than `time.time`.
 _CLOCK_SECONDS = 0.02
 #: The folder is looked at only early in a study, and with pauses.
@@ -53,16 +53,21 @@ class FileWatch:
         self.uses: dict[str, Use] = {}
         self._harmless: set[str] = set()
         self._report = report
-        self._private = f"{private}{os.sep}"
+        #: The folders of this evaluation alone: `private`, and the temporary ones that it has made.
+        self._private: tuple[str, ...] = (f"{private}{os.sep}",)
         self._folder = os.getcwd()
         self._pid = os.getpid()
         self._began = math.inf
         self._has_started_program = False
         sys.addaudithook(self._hear)
 
+    @property
+    def has_read_back(self) -> bool:
+        return any(use >= Use.READ_BACK for use in self.uses.values())
+
     def begin(self) -> None:
         """An evaluation starts."""
-        self.uses, self._harmless = {}, set()
+        self.uses, self._harmless, self._private = {}, set(), self._private[:1]
         self._has_started_program, self._began = False, time.time()
 
     def end(self) -> None:
@@ -76,6 +81,8 @@ class FileWatch:
                 self._opened(_absolute(arguments[0]), arguments[2])
             elif event == "os.rename":
                 self._opened(_absolute(arguments[1]), os.O_TRUNC)
+            elif event == "tempfile.mkdtemp":
+                self._private += (f"{_absolute(arguments[0])}{os.sep}",)
             else:
                 self._has_started_program = True
                 for path in filter(os.path.isfile, list(self.uses)):

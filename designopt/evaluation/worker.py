@@ -18,10 +18,13 @@ import time
 from io import BufferedReader
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from designopt.errors import InputError, RunError
 from designopt.evaluation import noise
 from designopt.evaluation.chunk_size import SLICE_SECONDS
-from designopt.evaluation.outcomes import Failure, Request, failure_of
+from designopt.evaluation.copies import is_worth_a_copy, leave_copy
+from designopt.evaluation.outcomes import Failure, Request, blocks_of, failure_of
 from designopt.evaluation.pickling import Shipment
 from designopt.evaluation.scratch import FileWatch
 from designopt.plugin.registry import installed
@@ -101,23 +104,33 @@ class _Worker:
         self._begin()
         if block := self._inline.together(request):
             self._end()
+            if self._may_copy(request, block.seconds.sum()):
+                leave_copy(request, block)
             self.send("block", block)
             return
         indices = request.indices.tolist()
         end = time.monotonic() + SLICE_SECONDS
-        for index, design in zip(indices, request.designs, strict=True):
+        for row, index in enumerate(indices):
             began = time.monotonic()
             self._begin()
-            outcome = self._inline.one(request.run, index, design)
+            outcome = self._inline.one(request.run, index, request.designs[row].copy())
             has_used_files = self._end()
             now = time.monotonic()
             # Stopping here leaves a failure's messages, or the files used, as the last reported.
             is_last = index == indices[-1] or now > end
             is_last = is_last or has_used_files or isinstance(outcome, Failure)
             outcome = float(outcome) if isinstance(outcome, float) else outcome
+            # A failure may be the work of the very kill that would make its copy count.
+            if not isinstance(outcome, Failure) and self._may_copy(request, now - began):
+                one = request.part([row])
+                leave_copy(one, next(blocks_of(one.indices, np.array([now - began]), [outcome])))
             self.send("outcome", outcome, now - began, is_last)
             if is_last:
                 return
+
+    def _may_copy(self, request: Request, seconds: float) -> bool:
+        """Only the study's process can tell whether another worker has spoilt a scratch file."""
+        return is_worth_a_copy(request, seconds) and not (self._files and self._files.has_read_back)
 
     def _begin(self) -> None:
         if self._files:

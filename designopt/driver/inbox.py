@@ -1,0 +1,114 @@
+"""Gives a resumed study the results that a killed one had finished, and had not logged."""
+
+from __future__ import annotations
+
+import secrets
+import shutil
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from designopt.driver.replay import PLAIN
+from designopt.driver.run import Run
+from designopt.evaluation.copies import read_copy, remove_copies
+from designopt.evaluation.outcomes import Block, Request, blocks_of
+from designopt.problem.scores import Array
+from designopt.runlog.log import Log
+
+
+class _Leftover(NamedTuple):
+    evaluation: int
+    design: Array
+    seconds: float
+    outputs: dict[str, Array]
+
+
+class Inbox:
+    """The folder of the workers' copies. Only the holder of the log's lock may use it.
+
+    Only the search's own simulations are copied: while the stage's or repeats are out, the study's
+    process has nothing else to do than log them.
+    """
+
+    def __init__(self, folder: Path | None, earlier: Log | None, has_workers: bool) -> None:
+        """`earlier` is what the log held when it was opened."""
+        self._folder = folder
+        #: By run and design.
+        self._left: dict[tuple[int, bytes], list[_Leftover]] = {}
+        #: Leftovers that have been asked for, as an evaluator would hand them back.
+        self.answers: deque[Block] = deque()
+        #: The folder for this process's workers. No other study's, on a cluster, can name it.
+        self.address = ""
+        if folder and earlier:
+            for path in folder.glob("*/*"):
+                self._read(path, earlier)
+        if folder and has_workers:
+            with suppress(OSError):
+                (own := folder / secrets.token_hex(4)).mkdir(parents=True)
+                self.address = str(own)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type | None, *_: object) -> None:
+        if self._folder and not error and not self._left:
+            shutil.rmtree(self._folder, ignore_errors=True)
+        elif self._folder:
+            for folder in (*self._folder.glob("*"), self._folder):
+                with suppress(OSError):  # unless it is empty
+                    folder.rmdir()
+
+    def claim(self, run: Run, request: Request) -> Request:
+        """Move the leftovers that a request asks for to `answers`, and return the rest of it."""
+        if not self._left or run.dispatcher.marks is not PLAIN:
+            return request
+        found = [self._take((run.number, design.tobytes())) for design in request.designs]
+        known, is_known = [each for each in found if each], np.array([*map(bool, found)], bool)
+        seconds, outputs = np.array([e.seconds for e in known]), [e.outputs for e in known]
+        self.answers += blocks_of(request.indices[is_known], seconds, outputs)
+        if run.limits.is_live:
+            self._import_passed_over(run)
+        return request.part(~is_known)
+
+    def arrivals(self) -> Iterator[Block]:
+        while self.answers:
+            yield self.answers.popleft()
+
+    def discard(self, run: int, block: Block) -> None:
+        """Remove the copies of results that have been logged."""
+        if self.address:
+            remove_copies(self.address, run, block)
+
+    def _read(self, path: Path, log: Log) -> None:
+        is_needed = False
+        for (run, indices, designs, *_), block in read_copy(path):
+            for row in np.flatnonzero(log.rows_at(np.array(run), indices) < 0):
+                outputs = {name: output[row] for name, output in block.outputs.items()}
+                leftover = _Leftover(indices[row], designs[row], block.seconds[row], outputs)
+                self._left.setdefault((run, designs[row].tobytes()), []).append(leftover)
+                is_needed = True
+        if not is_needed:
+            with suppress(OSError):
+                path.unlink()
+
+    def _take(self, key: tuple[int, bytes]) -> _Leftover | None:
+        if key not in self._left:
+            return None
+        first, *self._left[key] = self._left[key]
+        if not self._left[key]:
+            del self._left[key]
+        return first
+
+    def _import_passed_over(self, run: Run) -> None:
+        """After a change of workers, say, a leftover's index may go to another design."""
+        flight, issued = run.dispatcher.flight, run.scorekeeper.issued
+        for key, (first, *_) in list(self._left.items()):
+            is_passed = key[0] == run.number and first.evaluation <= issued
+            if is_passed and not any(np.array_equal(first.design, d) for d in flight.designs):
+                outputs = {name: output[None] for name, output in first.outputs.items()}
+                run.take_in(first.design[None], outputs)
+                del self._left[key]
