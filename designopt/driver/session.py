@@ -115,7 +115,8 @@ class Session:
         def evaluator_for(is_fine: bool) -> Evaluator:
             with _only_news(said), study.at("fine") if is_fine else nullcontext():
                 own = study.fine if study.fine and is_fine else study
-                evaluator = open_evaluator(own, work, is_apart, self.all_outputs)
+                beside = evaluator_for(False) if is_fine else None
+                evaluator = open_evaluator(own, work, is_apart, self.all_outputs, None, beside)
             evaluators.callback(evaluator.close)
             return evaluator
 

@@ -26,14 +26,21 @@ def open_evaluator(
     isolate: bool = True,
     all_outputs: bool = False,
     echo: Callable[[bytes], Any] | None = None,
+    beside: Evaluator | None = None,
 ) -> Evaluator:
-    """Check and load the objective. Evaluations that need a directory get one under `work`."""
+    """Check and load the objective. Evaluations that need a directory get one under `work`.
+
+    On a cluster, it shares the workers of the evaluator `beside`.
+    """
     objective, settings = study.objective, study.settings
     spec = ObjectiveSpec.of(study, work, all_outputs)
     if settings.cluster:
-        from designopt.evaluation.cluster import Cluster
-
-        return Cluster(study, spec, settings.cluster)
+        try:
+            from designopt.evaluation.cluster import Cluster
+        except ImportError:
+            hint = 'Install the extra: pip install ".[cluster]"'
+            raise InputError(f"a cluster needs Dask. {hint}") from None
+        return Cluster(study, spec, beside)
     with study.at("objective"):
         context = study.context(all_outputs)
         try:

@@ -10,6 +10,7 @@ import shutil
 import sys
 import tempfile
 import time
+import zlib
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -40,8 +41,12 @@ class SlurmJobs:
     has joined, and it reports a refused job only in its own log.
     """
 
-    def __init__(self, options: Slurm, folder: Path) -> None:
-        """The jobs' keys and messages go in a folder inside the study's, which nodes see."""
+    def __init__(self, options: Slurm, folder: Path, work: Path) -> None:
+        """The jobs' keys and messages go in a folder inside the study's, which nodes see.
+
+        It is named after `work`, which no other running study has, so that a resume can remove
+        one that a kill has left.
+        """
         if not shutil.which("sbatch"):
             raise InputError("there is no sbatch on PATH. Run this where you can submit jobs.")
         self._options = options
@@ -49,9 +54,12 @@ class SlurmJobs:
         self._fruitless = 0
         self._looked_at = time.monotonic()
         self._refusal = ""
+        prefix = f"designopt-{zlib.crc32(bytes(work)):08x}-"
+        for left in folder.glob(f"{prefix}*.slurm"):
+            shutil.rmtree(left, ignore_errors=True)
         with ExitStack() as stack:
             private = tempfile.TemporaryDirectory(
-                ".slurm", "designopt-", dir=folder, ignore_cleanup_errors=True
+                ".slurm", prefix, dir=folder, ignore_cleanup_errors=True
             )
             self._folder = Path(stack.enter_context(private))
             self.scheduler = stack.enter_context(self._start_scheduler())

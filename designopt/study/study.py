@@ -268,7 +268,7 @@ def _add_stage(study: Study, fine: Mapping[str, Any]) -> None:
         check_stage(goal, study.settings)
         if not study.is_named and "objective" in tables["fine"]:
             raise InputError("objective: cannot change an objective that Python code has made.")
-        study.fine = study.refined({"run.workers": 1, "slurm.jobs": 1})
+        study.fine = study.refined({"run.workers": 1})
         if study.fine.space.labels != space.labels:
             raise InputError("must leave the variables that are searched as they are.")
 

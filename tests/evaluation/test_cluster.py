@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 
 import pytest
 
@@ -151,3 +152,10 @@ def test_an_adaptive_cluster_grows_and_its_workers_have_numbers_of_their_own(
 
     result = designopt.run(study, settings=settings, callback=has_grown)
     assert has_grown(result) and not result.failures
+
+
+def test_without_dask_the_extra_is_named(write_study, cli, monkeypatch):
+    write_study()
+    monkeypatch.delitem(sys.modules, "designopt.evaluation.cluster", raising=False)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert ".[cluster]" in cli("run", "--cluster", "slurm", code=2).stderr

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -138,10 +139,36 @@ def test_the_jobs_of_a_killed_asynchronous_study_end_and_it_resumes(
     process = launch("designopt", "run", "--cluster", "slurm", "--async", "-q")
     wait_for(lambda: len(calls()) > 6)
     assert len(jobs()) == 2
+    process.send_signal(signal.SIGSTOP)  # so that results come back unlogged
+    wait_for(lambda: list(tmp_path.glob("study.h5.inbox/*/*")))
+    time.sleep(2)
     process.kill()
     assert wait_for(lambda: not jobs(), 90)
-    cli("run", "--async", "--resume", "--workers", 2, "-q")
-    assert len(designopt.read("study.h5").rows()) == 40 and len(calls()) <= 42
+    cli("run", "--cluster", "slurm", "--async", "--resume", "-q")
+    table = designopt.read("study.h5").evaluations
+    assert sorted(table["designs"][:, 0]) == sorted(map(float, calls()))
+    assert (~table["imported"]).sum() == 40
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "calls",
+        "sim.py",
+        "study.toml",
+        "study.h5",
+    }
+
+
+def test_the_fine_model_runs_in_the_jobs_of_the_search(write_study):
+    body = """
+    stress = (1 - 0.1 * mesh * x) / (x * y)
+    return {"mass": x + y, "stress": stress, "job": int(os.environ["SLURM_JOB_ID"])}
+    """
+    variables = "x = { min = 0.2, max = 3 }\ny = { min = 0.2, max = 3 }\nmesh = 1.0"
+    goal = '[goal]\nminimize = "mass"\nsubject_to = "stress <= 1"\n[fine]\nvariables.mesh = 0.0\n'
+    whole_node = f"{TABLE}cores = 8\nworkers = 1"  # another job would never start
+    write_study(body, f"{goal}[run]\nevaluations = 60\nseed = 1\n{whole_node}", variables)
+    result = designopt.run("study.toml", settings={"run.cluster": "slurm"})
+    assert result.fine and result.success and 2 <= result.fun < 2.02
+    log = designopt.read(result.log)
+    assert len({log.outputs_at(row)["job"].item() for row in log.rows()}) == 1
 
 
 @pytest.mark.parametrize(
