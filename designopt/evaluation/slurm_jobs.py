@@ -127,8 +127,9 @@ class SlurmJobs:
                 job_extra_directives=[*directives, *options.options],
                 # The worker starts elsewhere, or it would import the study's files as its own.
                 job_script_prologue=[_cd(self._folder.parent), *options.setup, _cd(self._folder)],
-                # A worker can hang on SIGTERM, and Slurm may lose track of one whose shell is gone.
-                python=f"exec {shlex.quote(sys.executable)}",
+                # A worker can hang on SIGTERM: Slurm would wait 30 s for it, or lose track of it
+                # once its shell is gone. With a limit of 0, `timeout` only follows up a signal.
+                python=f"exec timeout --foreground --kill-after=2 0 {shlex.quote(sys.executable)}",
                 # Its nanny would give every simulator one thread, whatever its share of the cores.
                 nanny=False,
                 worker_extra_args=["--name", "$SLURM_JOB_ID", "--no-dashboard"],

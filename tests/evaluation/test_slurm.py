@@ -156,7 +156,7 @@ def test_the_jobs_of_a_killed_asynchronous_study_end_and_it_resumes(
     }
 
 
-def test_the_fine_model_runs_in_the_jobs_of_the_search(write_study):
+def test_the_fine_model_runs_in_the_jobs_of_the_search(write_study, wait_for):
     body = """
     stress = (1 - 0.1 * mesh * x) / (x * y)
     return {"mass": x + y, "stress": stress, "job": int(os.environ["SLURM_JOB_ID"])}
@@ -167,6 +167,7 @@ def test_the_fine_model_runs_in_the_jobs_of_the_search(write_study):
     write_study(body, f"{goal}[run]\nevaluations = 60\nseed = 1\n{whole_node}", variables)
     result = designopt.run("study.toml", settings={"run.cluster": "slurm"})
     assert result.fine and result.success and 2 <= result.fun < 2.02
+    assert wait_for(lambda: not jobs(), 15)
     log = designopt.read(result.log)
     assert len({log.outputs_at(row)["job"].item() for row in log.rows()}) == 1
 
