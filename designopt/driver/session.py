@@ -26,7 +26,7 @@ from designopt.evaluation.evaluator import Evaluator
 from designopt.evaluation.opening import is_isolated, open_evaluator
 from designopt.plugin.objective import Objective
 from designopt.runlog.log import rows_of
-from designopt.runlog.status import clear_status
+from designopt.runlog.status import clear_status, stop_path
 from designopt.runlog.writer import inbox_path, work_path
 from designopt.study.study import Study
 
@@ -116,12 +116,15 @@ class Session:
             with _only_news(said), study.at("fine") if is_fine else nullcontext():
                 own = study.fine if study.fine and is_fine else study
                 beside = evaluator_for(False) if is_fine else None
-                evaluator = open_evaluator(own, work, is_apart, self.all_outputs, None, beside)
+                evaluator = open_evaluator(
+                    own, work, is_apart, self.all_outputs, None, beside, stop
+                )
             evaluators.callback(evaluator.close)
             return evaluator
 
         evaluators, is_apart = stack.enter_context(ExitStack()), is_isolated(study, self.isolate)
         said: set[str] = set()
+        stop = self.log and stop_path(self.log)
         self._evaluator_for = evaluator_for
         evaluator_for(False)
         if study.fine and not study.settings.cluster:

@@ -194,6 +194,7 @@ class Supervisor:
         is_pressed = self._interruption.is_gently_due
         if self._is_stopping:
             run.reason = "stopped"
+            self.evaluator.withdraw()  # a cluster may have lost its workers since
         elif is_pressed or (self._monitor and self._monitor.is_asked_to_stop()):
             self._is_stopping, run.reason = True, "stopped"
             self.evaluator.withdraw()

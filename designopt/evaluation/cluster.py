@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,9 +46,15 @@ class Cluster(Evaluator):
     is tied to a worker, since Dask can leave such a task waiting for good if that worker is lost.
     """
 
-    def __init__(self, study: Study, spec: ObjectiveSpec, beside: Evaluator | None) -> None:
-        """It uses the workers of the Cluster `beside`, which must be closed after it."""
+    def __init__(
+        self, study: Study, spec: ObjectiveSpec, beside: Evaluator | None, stop: Path | None
+    ) -> None:
+        """It uses the workers of the Cluster `beside`, which must be closed after it.
+
+        Once the file `stop` exists, it waits no longer for a worker to load or to review.
+        """
         super().__init__()
+        self._stop = stop
         self._work = spec.work
         self._is_asynchronous = study.settings.asynchronous
         self._bundle = StudyBundle.of(study, spec)
@@ -88,6 +95,13 @@ class Cluster(Evaluator):
             yield self._blocks.popleft()
         self._dispatch()
 
+    def withdraw(self) -> Array:
+        if not self._link.threads:  # so none is under way
+            for future in [each for each in self._orders if not each.done()]:
+                self._backlog.put_back(self._orders.pop(future).subject)
+                future.release()
+        return super().withdraw()
+
     @property
     def pending(self) -> int:
         out = [*(order.subject for order in self._orders.values()), *self._blocks]
@@ -125,6 +139,8 @@ class Cluster(Evaluator):
         while True:
             for _, answer in self._answers():
                 return answer
+            if not self._link.threads and self._stop and self._stop.exists():
+                raise KeyboardInterrupt
 
     def _order(self, kind: str, subject: Any) -> None:
         future = self._link.submit(_Task(self._key, kind, subject))
@@ -142,7 +158,8 @@ class Cluster(Evaluator):
             if self._orders and not self._done.has_ready():
                 self._done.thread_condition.wait(TICK_SECONDS)
         for future, answer in self._done.next_batch(block=False):
-            order = self._orders.pop(future)
+            if not (order := self._orders.pop(future, None)):
+                continue
             error = answer[1] if type(answer) is tuple and isinstance(answer[0], type) else answer
             if isinstance(error, remote.Unknown):
                 if self._sent_at.get(error.worker, -math.inf) < order.given_at:

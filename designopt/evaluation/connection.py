@@ -32,7 +32,7 @@ class Connection:
 
     def __init__(self, study: Study, work: Path) -> None:
         address = str(study.settings.cluster)
-        self._name = "Slurm" if address == "slurm" else f"the Dask cluster at {address}"
+        self._name = "Slurm" if address.lower() == "slurm" else f"the Dask cluster at {address}"
         #: By a Dask worker's address: its threads, and their numbers.
         self.threads: dict[str, int] = {}
         self._numbers: dict[str, list[int]] = {}
@@ -99,7 +99,7 @@ class Connection:
 
     def _connect(self, study: Study, address: str, work: Path) -> None:
         target: Any = address
-        if address == "slurm":
+        if address.lower() == "slurm":
             from designopt.evaluation.slurm_jobs import SlurmJobs
 
             with study.at("slurm"):

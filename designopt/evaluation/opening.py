@@ -27,10 +27,12 @@ def open_evaluator(
     all_outputs: bool = False,
     echo: Callable[[bytes], Any] | None = None,
     beside: Evaluator | None = None,
+    stop: Path | None = None,
 ) -> Evaluator:
     """Check and load the objective. Evaluations that need a directory get one under `work`.
 
-    On a cluster, it shares the workers of the evaluator `beside`.
+    On a cluster, it shares the workers of the evaluator `beside`, and gives up waiting for a
+    worker once the file `stop` exists.
     """
     objective, settings = study.objective, study.settings
     spec = ObjectiveSpec.of(study, work, all_outputs)
@@ -40,7 +42,7 @@ def open_evaluator(
         except ImportError:
             hint = 'Install the extra: pip install ".[cluster]"'
             raise InputError(f"a cluster needs Dask. {hint}") from None
-        return Cluster(study, spec, beside)
+        return Cluster(study, spec, beside, stop)
     with study.at("objective"):
         context = study.context(all_outputs)
         try:

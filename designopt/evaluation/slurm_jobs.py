@@ -30,6 +30,8 @@ except ImportError as error:
 _LOOK_SECONDS = 10.0
 #: A study gives up once each job has been replaced this often with no simulation finished.
 _FRUITLESS_ROUNDS = 3
+#: The reasons for which a job that Slurm has accepted may never start.
+_HELD_BACK = re.compile(r"Partition|BadConstraints|Invalid|JobHeld|\w+PerJob")
 
 _logger = logging.getLogger("designopt")
 
@@ -53,7 +55,7 @@ class SlurmJobs:
         self._jobs: list[str] = []
         self._fruitless = 0
         self._looked_at = time.monotonic()
-        self._refusal = ""
+        self._said: set[str] = set()
         prefix = f"designopt-{zlib.crc32(bytes(work)):08x}-"
         for left in folder.glob(f"{prefix}*.slurm"):
             shutil.rmtree(left, ignore_errors=True)
@@ -79,8 +81,12 @@ class SlurmJobs:
         """Call it often. RunError if job after job ends in vain."""
         if time.monotonic() - self._looked_at < _LOOK_SECONDS:
             return
-        listed = slurm.own_jobs("JobID")
-        ended = [] if listed is None else [job for job in self._jobs if [job] not in listed]
+        listed = slurm.own_jobs("JobID", "Reason")
+        reasons = {job: " ".join(why) for job, *why in listed or () if job in self._jobs}
+        ended = [] if listed is None else [job for job in self._jobs if job not in reasons]
+        for reason in {*filter(_HELD_BACK.match, reasons.values())} - self._said:
+            self._said.add(reason)
+            _logger.warning("Slurm holds a job back (%s). Check [slurm] against the queue.", reason)
         self._jobs = [job for job in self._jobs if job not in ended]
         self._fruitless += len(ended)
         if ended and self._fruitless >= _FRUITLESS_ROUNDS * self._options.jobs:
@@ -92,9 +98,9 @@ class SlurmJobs:
         try:
             self._top_up()
         except slurm.Refusal as refusal:  # a limit on jobs, or an outage, may pass
-            if str(refusal) != self._refusal:
+            if str(refusal) not in self._said:
                 _logger.warning("Slurm refuses another job, for now: %s", refusal)
-            self._refusal = str(refusal)
+            self._said.add(str(refusal))
         self._looked_at = time.monotonic()
 
     def close(self) -> None:

@@ -92,6 +92,8 @@ class Options(BaseModel):
 
     #: Set on the base class of each kind of plugin, where a study names one with `use`.
     _kind: ClassVar[str | None] = None
+    #: What other programs call some of the keys, for the hint that follows an unknown one.
+    _known_elsewhere: ClassVar[Mapping[str, str]] = {}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -129,7 +131,8 @@ def _known_keys(model: type[Options], data: Mapping[Any, Any]) -> dict[str, Any]
     for written, value in data.items():
         key = written if written in fields else spellings.get(str(written).lower())
         if key is None:
-            raise InputError(f'unknown key "{written}". {suggest(str(written), fields)}')
+            meant = model._known_elsewhere.get(str(written).lower(), str(written))
+            raise InputError(f'unknown key "{written}". {suggest(meant, fields)}')
         if key in table:
             raise InputError(f'"{key}" is given twice, in different letter case.')
         kind = fields[key].annotation

@@ -1,7 +1,7 @@
 """The `[slurm]` table."""
 
 import datetime
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import field_validator
 
@@ -10,6 +10,8 @@ from designopt.files.options import Options, option
 
 class Slurm(Options):
     """The jobs that `--cluster slurm` submits. docs/clusters.md describes each key."""
+
+    _known_elsewhere: ClassVar = {"partition": "queue", "cpus": "cores", "cpus-per-task": "cores"}
 
     queue: str | None = option(None, pattern=r"^\S+$")
     account: str | None = option(None, pattern=r"^\S+$")

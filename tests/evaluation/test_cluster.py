@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import designopt
+from designopt.runlog.status import read_status
 
 distributed = pytest.importorskip("distributed", reason='needs Dask: pip install ".[cluster]"')
 
@@ -135,6 +136,20 @@ def test_a_run_says_when_every_worker_is_gone_and_goes_on_when_another_joins(
     assert process.wait(60) == 0
     assert designopt.read("study.h5").evaluations["status"].tolist() == [0] * 24
     assert set((tmp_path / "calls").read_text().split()) == {"1"}
+
+
+@pytest.mark.slow
+def test_stop_does_not_wait_for_workers_that_are_gone(
+    near_cluster, write_study, tmp_path, launch, wait_for, cli
+):
+    write_study(noting(tmp_path / "calls", 0.2), SMALL)
+    near_cluster.scale(1)
+    process = launch("designopt", "run", "--cluster", near_cluster.scheduler_address, "-q")
+    wait_for(lambda: (status := read_status(tmp_path / "study.h5")) and status.evaluations)
+    near_cluster.scale(0)
+    wait_for(lambda: not near_cluster.workers)
+    cli("stop")
+    assert process.wait(30) == 0 and 0 < len(designopt.read("study.h5").rows()) < 60
 
 
 @pytest.mark.slow

@@ -176,6 +176,7 @@ def test_the_fine_model_runs_in_the_jobs_of_the_search(write_study, wait_for):
     ("line", "said"),
     [
         ('queue = "none"', "[slurm] Slurm refuses the job: invalid partition"),
+        ('partition = "main"', 'unknown key "partition". Did you mean "queue"?'),
         ('memory = "lots"', '[slurm] memory: expected a size such as "64GB"'),
         ('time = "8h"', "[slurm] time: expected minutes"),
         ('interface = "ib9"', "'ib9' is not a valid network interface"),
@@ -185,6 +186,18 @@ def test_a_bad_table_is_refused(write_study, cli, tmp_path, line, said):
     write_study(rest=f"[slurm]\n{line}" if line.startswith("interface") else TABLE + line)
     assert said in cli("run", "--cluster", "slurm", code=2).stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["sim.py", "study.toml"]
+
+
+def test_a_job_that_cannot_start_is_explained_and_stop_cancels_it(
+    write_study, launch, cli, wait_for
+):
+    write_study(rest=TABLE + "cores = 99")
+    process = launch("designopt", "run", "--cluster", "Slurm", "-q")
+    assert "Waiting for a worker" in process.stderr.readline()
+    assert "holds a job back (Partition" in process.stderr.readline()
+    cli("stop")
+    assert "Nothing was simulated" in process.communicate(timeout=30)[1]
+    assert wait_for(lambda: not jobs(), 15)
 
 
 def test_jobs_that_die_at_once_end_the_run_with_their_message(write_study, cli, monkeypatch):
