@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import sys
 
 import numpy as np
 import psutil
@@ -71,9 +72,13 @@ def calls(folder):
     return [float(x) for x in (folder / "calls").read_text().split()]
 
 
+def twin(folder):
+    return shutil.copytree(folder, folder / "twin", copy_function=shutil.copyfile)  # as Wine can
+
+
 def test_they_take_their_place_in_the_history_of_an_unbroken_run(killed, tmp_path, history):
     killed()
-    shutil.copytree(tmp_path, anew := tmp_path / "anew")
+    anew = twin(tmp_path)
     designopt.run("study.toml", resume=True, settings={"run.workers": 1}, isolate=False)
     assert len(calls(tmp_path)) == 20
     assert [path.name for path in tmp_path.glob("study.h5*")] == ["study.h5"]
@@ -86,7 +91,7 @@ def test_they_take_their_place_in_the_history_of_an_unbroken_run(killed, tmp_pat
 
 def test_they_outlast_an_interrupted_resume_and_any_change_of_plan(killed, tmp_path, caplog):
     finished = killed("--async")
-    shutil.copytree(tmp_path, batches := tmp_path / "batches")
+    batches = twin(tmp_path)
 
     def interrupt(_):
         raise KeyboardInterrupt
@@ -119,6 +124,7 @@ def test_one_that_the_search_no_longer_asks_for_is_imported(write_study, tmp_pat
     assert len(table["index"]) == 21 and not folder.exists()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGTERM cannot be caught")
 def test_no_simulation_starts_after_a_signal(held, tmp_path, wait_for):
     process = held()
     started = calls(tmp_path)
