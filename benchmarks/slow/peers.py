@@ -94,7 +94,7 @@ def pycma(run):
 
 
 class Tpe:
-    """Optuna's default sampler in the unit box, told of the constraints, by ask and tell."""
+    """Optuna's default sampler in the unit box, told of the constraints."""
 
     def __init__(self, size, seed, objectives=1, **options):
         self._names = [f"x{i}" for i in range(size)]
@@ -108,7 +108,7 @@ class Tpe:
 
     def ask(self):
         trial = self._study.ask()
-        return trial, np.array([trial.suggest_float(name, 0, 1) for name in self._names])
+        return trial, self._genes(trial)
 
     def tell(self, trial, values, violation):
         if np.isfinite(values).all():
@@ -117,16 +117,25 @@ class Tpe:
         else:
             self._study.tell(trial, state=optuna.trial.TrialState.FAIL)
 
-    def simulate(self, run, trial, genes):
-        outputs = run.simulate(run.lower + genes * (run.upper - run.lower))
-        terms, excesses = run.goal(outputs) if outputs else (np.full(1, np.inf), [])
-        self.tell(trial, [terms.max()], sum(max(each.max(), 0) for each in excesses))
+    def optimize(self, run, simulate, **options):
+        """Optuna's own loop, with its options."""
+
+        def value(trial):
+            outputs = simulate(run.lower + self._genes(trial) * (run.upper - run.lower))
+            if not outputs:
+                return np.nan  # a failed trial
+            terms, excesses = run.goal(outputs)
+            trial.set_user_attr("violation", float(sum(max(each.max(), 0) for each in excesses)))
+            return float(terms.max())
+
+        self._study.optimize(value, **options)
+
+    def _genes(self, trial):
+        return np.array([trial.suggest_float(name, 0, 1) for name in self._names])
 
 
 def tpe(run):
-    sampler = Tpe(len(run.lower), run.seed)
-    while True:
-        sampler.simulate(run, *sampler.ask())
+    Tpe(len(run.lower), run.seed).optimize(run, run.simulate)
 
 
 class TpeScheme(designopt.Scheme):

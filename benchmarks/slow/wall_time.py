@@ -1,71 +1,102 @@
 """How soon 8 workers reach the score that `auto` has after 100 simulations on one.
 
-A simulation takes 10 s, and one in ten takes 50 s. The clock is simulated: a free worker is given a
-design at once, by ask and tell, and each optimizer's real CPU time is added to the clock. Optuna
-has 8 trials out at a time, as with `n_jobs=8`, and its constant liar.
+A simulation sleeps for 2 s, and one in ten for 10 s, so 100 of them take 280 s. `auto` runs with
+--async and a budget of 300, and Optuna with `n_jobs=8` and its constant liar. Both are timed by the
+wall clock from the call that starts them. Since they mostly sleep, 8 runs go side by side.
 """
 
-import contextlib
-import heapq
 import sys
+import tempfile
 import time
 import warnings
+import zlib
+from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
 import peers
-from scoring import Run, Spent, arguments, in_parallel, load, optimizer_for, print_row, seeds_of
+from scoring import Run, arguments, designopt_method, in_parallel, load, print_row, seeds_of
 
-SECONDS, SLOW_SECONDS, SLOW_SHARE = 10, 50, 0.1
+import designopt
+
+SECONDS, SLOW_SECONDS, ONE_SLOW_IN = 2, 10, 10
 SERIAL, WORKERS, BUDGET = 100, 8, 300
-SERIAL_SECONDS = SERIAL * (SECONDS + SLOW_SHARE * (SLOW_SECONDS - SECONDS))
-SHARES = (0.15, 0.2, 0.25, 0.3)
+SERIAL_SECONDS = SERIAL * (SECONDS + (SLOW_SECONDS - SECONDS) / ONE_SLOW_IN)
+SHARES = (0.15, 0.2, 0.25)
 
 
-def ours(run):
-    optimizer = optimizer_for(run, run.problem["goal"])
-    return lambda: optimizer.ask(1), lambda d: optimizer.tell(run.simulate(np.array(d["x"])), d)
+class Slow(designopt.Objective):
+    """A problem that takes its time, and notes each design as it ends."""
+
+    problem: str
+    notes: str
+
+    def evaluate(self, design):
+        if outputs := self.simulate(design.array):
+            return outputs
+        raise designopt.EvaluationError("no result")
+
+    def simulate(self, x):
+        time.sleep(SECONDS if zlib.crc32(x.tobytes()) % ONE_SLOW_IN else SLOW_SECONDS)
+        outputs = load("problems")[self.problem]["simulate"](x)
+        with open(self.notes, "a") as notes:
+            notes.write(" ".join(map(repr, [time.time(), *x.tolist()])) + "\n")
+        return outputs
 
 
-def optuna(run):
+def ours(run, slow, until):
+    study = {
+        "objective": slow,
+        "variables": {"x": {"min": run.lower, "max": run.upper}},
+        "goal": run.problem["goal"],
+        "run": {"evaluations": BUDGET, "workers": WORKERS, "asynchronous": True, "seed": run.seed},
+    }
+    designopt.run(study, f"{slow.notes}.h5", callback=lambda _: time.time() > until)
+
+
+def optuna(run, slow, until):
     sampler = peers.Tpe(len(run.lower), run.seed, constant_liar=True)
-    return lambda: [sampler.ask()], lambda asked: sampler.simulate(run, *asked)
+    sampler.optimize(run, slow.simulate, n_jobs=WORKERS, timeout=until - time.time())
 
 
-def scores(name, seed, method, workers):
-    """The final score of one worker, or else the score at each of SHARES of its time."""
+def parallel_scores(name, seed, method, delay):
+    """The score at each of SHARES of the serial time."""
     warnings.simplefilter("ignore")  # Optuna's
-    run = Run(load("problems")[name], seed, SERIAL if workers == 1 else BUDGET)
-    (ask, tell), rng = method(run), np.random.default_rng(seed)
-    clock, out, ends = 0.0, [], []
-    with contextlib.suppress(Spent):
-        while len(ends) < run.budget and (workers == 1 or clock < max(SHARES) * SERIAL_SECONDS):
-            began = time.process_time()
-            asked = ask() if len(out) < workers else []
-            clock += time.process_time() - began
-            if asked:
-                seconds = SLOW_SECONDS if rng.random() < SLOW_SHARE else SECONDS
-                heapq.heappush(out, (clock + seconds, rng.random(), asked[0]))
-            else:
-                end, _, design = heapq.heappop(out)
-                ends.append(clock := max(clock, end))
-                tell(design)
-    if workers == 1:
-        return [run.score(SERIAL)]
-    return [run.score(np.searchsorted(ends, share * SERIAL_SECONDS)) for share in SHARES]
+    time.sleep(delay)
+    run = Run(load("problems")[name], seed, BUDGET)
+    with tempfile.TemporaryDirectory() as folder:
+        slow, began = Slow(problem=name, notes=str(Path(folder, "notes"))), time.time()
+        method(run, slow, until=began + max(SHARES) * SERIAL_SECONDS)
+        notes = np.loadtxt(slow.notes)[:BUDGET]
+    for x in notes[:, 1:]:
+        run.simulate(x)
+    return [run.score((notes[:, 0] <= began + share * SERIAL_SECONDS).sum()) for share in SHARES]
+
+
+def serial_score(name, seed):
+    designopt_method(run := Run(load("problems")[name], seed, SERIAL))
+    return run.score(SERIAL)
 
 
 def main():
-    given = arguments(__doc__).parse_args()
+    parser = arguments(__doc__)
+    parser.set_defaults(processes=8)
+    given = parser.parse_args()
+    cases = [(name, seed) for seed in seeds_of(given) for name in load("problems")]
+    # Runs that all started their workers at once would hold each other up.
+    delays = np.linspace(0, max(SHARES) * SERIAL_SECONDS, given.processes, endpoint=False)
 
-    def mean(method, workers):
-        jobs = [(n, seed, method, workers) for n in load("problems") for seed in seeds_of(given)]
-        return np.mean(in_parallel(scores, jobs, given.processes), axis=0)
+    def mean(method):
+        pairs = zip_longest(cases, delays[: len(cases)], fillvalue=0)
+        jobs = [(*case, method, delay) for case, delay in pairs]
+        return np.mean(in_parallel(parallel_scores, jobs, given.processes), axis=0)
 
-    print_row(f"`auto`, {SERIAL} simulations on one worker", serial := mean(ours, 1)[0])
+    serial = np.mean(in_parallel(serial_score, cases, given.processes))
+    print_row(f"`auto`, {SERIAL} simulations on one worker", serial)
     print_row(f"{WORKERS} workers, at a share of that time", *(f"{s:.0%}" for s in SHARES))
-    print_row("`auto`", *(found := mean(ours, WORKERS)))
-    print_row("Optuna TPE", *mean(optuna, WORKERS))
-    return int(found[SHARES.index(0.25)] < serial)
+    print_row("`auto`", *(found := mean(ours)))
+    print_row("Optuna TPE", *mean(optuna))
+    return int(found[-1] < serial)
 
 
 if __name__ == "__main__":

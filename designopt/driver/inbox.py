@@ -30,8 +30,8 @@ class _Leftover(NamedTuple):
 class Inbox:
     """The folder of the workers' copies. Only the holder of the log's lock may use it.
 
-    Only the search's own simulations are copied: while the stage's or repeats are out, the study's
-    process has nothing else to do than log them.
+    Only the search's own simulations are copied. No scheme holds up the logging of repeats or of
+    the stage's, and `[fine]` may have been changed by the time of a resume.
     """
 
     def __init__(self, folder: Path | None, earlier: Log | None, has_workers: bool) -> None:
