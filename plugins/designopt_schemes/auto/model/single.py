@@ -23,6 +23,9 @@ _NEAREST, _FARTHEST, _SHORTEST_STEP = 0.12, 0.65, 0.2
 _DARING = 0.6
 #: They keep up to this many times the usual margin, so that some are feasible.
 _MOST_CAUTION = 6
+#: With asynchronous workers, a design in flight within this share of the step's length stands for
+#: the model's best. Each result moves that best a little, and the workers would all chase it.
+_STAND_IN = 0.5
 #: Gains below this share of all progress so far end a region. Polishing goes so much further.
 _TOLERANCE, _POLISH = 2e-3, 1e-7
 #: The best design is polished in this last share of the budget, or once it has stood for this
@@ -179,6 +182,9 @@ class ModelSearch(ModelStrategy):
         # The model's best design is out already, unless something has been learnt since.
         is_fresh = self._is_new or len(self.excess) > self._planned_at or not len(pending)
         self._planned_at = len(self.excess)
+        if self.search.is_asynchronous:
+            reach = _STAND_IN * _length(points[0] - centre, radii[0]) * radii[0]
+            is_fresh &= not (np.abs(pending - points[0]) <= reach).all(axis=1).any()
         if count > is_fresh:
             others, near = self._companions(planner, centre, points[0], radii[0], count - is_fresh)
             points, radii = np.vstack((points, others))[-count:], np.vstack((radii, near))[-count:]
@@ -203,7 +209,7 @@ class ModelSearch(ModelStrategy):
         half way there. Together they show the gradient where the next step will begin.
         """
         step, turns = target - centre, self.planned + np.arange(count)
-        length = max((np.abs(step) / radii).max(), _SHORTEST_STEP)
+        length = _length(step, radii)
         shares = _NEAREST * (_FARTHEST / _NEAREST) ** self.rng.random((count, 1))
         near = np.maximum(length * shares * radii, self.coordinates.cells)
         anchors = self.scattered(target, length * radii, 2 * len(centre))
@@ -221,3 +227,8 @@ class ModelSearch(ModelStrategy):
         for design in genes:
             self._asked[design.tobytes()] = None, Trial(best, best, 0, 0)
         return genes
+
+
+def _length(step: Array, radii: Array) -> float:
+    """A step's length as a share of the radius."""
+    return float(max((np.abs(step) / radii).max(), _SHORTEST_STEP))
