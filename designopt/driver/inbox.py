@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
-import shutil
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,9 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from designopt.driver.logbook import Logbook
 from designopt.driver.replay import PLAIN
 from designopt.driver.run import Run
-from designopt.evaluation.copies import read_copy, remove_copies
+from designopt.evaluation.copies import copies_beside, inbox_of, read_copy, remove_copies
 from designopt.evaluation.outcomes import Block, Request, blocks_of
 from designopt.problem.scores import Array
 from designopt.runlog.log import Log
@@ -28,39 +27,33 @@ class _Leftover(NamedTuple):
 
 
 class Inbox:
-    """The folder of the workers' copies. Only the holder of the log's lock may use it.
+    """The workers' copies of results, for a log that has been begun.
 
     Only the search's own simulations are copied. No scheme holds up the logging of repeats or of
     the stage's, and `[fine]` may have been changed by the time of a resume.
     """
 
-    def __init__(self, folder: Path | None, earlier: Log | None, has_workers: bool) -> None:
-        """`earlier` is what the log held when it was opened."""
-        self._folder = folder
+    def __init__(self, logbook: Logbook, has_workers: bool) -> None:
+        self._log = logbook.writer.path.absolute() if logbook.writer else None
         #: By run and design.
         self._left: dict[tuple[int, bytes], list[_Leftover]] = {}
         #: Leftovers that have been asked for, as an evaluator would hand them back.
         self.answers: deque[Block] = deque()
-        #: The folder for this process's workers. No other study's, on a cluster, can name it.
-        self.address = ""
-        if folder and earlier:
-            for path in folder.glob("*/*"):
-                self._read(path, earlier)
-        if folder and has_workers:
-            with suppress(OSError):
-                (own := folder / secrets.token_hex(4)).mkdir(parents=True)
-                self.address = str(own)
+        own = inbox_of(self._log, logbook.identity) if self._log else ""
+        #: What a request says, to have its results copied.
+        self.address = own * has_workers
+        for path in copies_beside(self._log) if self._log else ():
+            earlier = logbook.earlier if str(path).startswith(own) else None
+            if not (earlier and self._read(path, earlier)):
+                _remove(path)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: type | None, *_: object) -> None:
-        if self._folder and not error and not self._left:
-            shutil.rmtree(self._folder, ignore_errors=True)
-        elif self._folder:
-            for folder in (*self._folder.glob("*"), self._folder):
-                with suppress(OSError):  # unless it is empty
-                    folder.rmdir()
+        if self._log and not error and not self._left:
+            for path in copies_beside(self._log):
+                _remove(path)
 
     def claim(self, run: Run, request: Request) -> Request:
         """Move the leftovers that a request asks for to `answers`, and return the rest of it."""
@@ -83,7 +76,8 @@ class Inbox:
         if self.address:
             remove_copies(self.address, run, block)
 
-    def _read(self, path: Path, log: Log) -> None:
+    def _read(self, path: Path, log: Log) -> bool:
+        """Returns whether it has any result that the log lacks."""
         is_needed = False
         for (run, indices, designs, *_), block in read_copy(path):
             for row in np.flatnonzero(log.rows_at(np.array(run), indices) < 0):
@@ -91,9 +85,7 @@ class Inbox:
                 leftover = _Leftover(indices[row], designs[row], block.seconds[row], outputs)
                 self._left.setdefault((run, designs[row].tobytes()), []).append(leftover)
                 is_needed = True
-        if not is_needed:
-            with suppress(OSError):
-                path.unlink()
+        return is_needed
 
     def _take(self, key: tuple[int, bytes]) -> _Leftover | None:
         if key not in self._left:
@@ -112,3 +104,8 @@ class Inbox:
                 outputs = {name: output[None] for name, output in first.outputs.items()}
                 run.take_in(first.design[None], outputs)
                 del self._left[key]
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

@@ -31,6 +31,8 @@ class Logbook:
         self.writer = Writer(path) if path else None
         #: What the log held when it was last read.
         self.earlier: Log | None = None
+        #: What tells it from other logs of its name, once it has been begun.
+        self.identity = ""
         #: The results to import, if they come from the very log that this one replaces.
         self._replaced: Imports | None = None
         try:
@@ -57,6 +59,7 @@ class Logbook:
             header, files = describe(self._study, self.writer.path, self.seed, self._starts)
             if self.earlier:
                 header.created = self.earlier.header.created
+            self.identity = header.created  # to the microsecond
             self.writer.begin(header, files, self.earlier)
 
     def run(self, number: int, afresh: bool = False) -> Run:

@@ -27,7 +27,7 @@ from designopt.evaluation.opening import is_isolated, open_evaluator
 from designopt.plugin.objective import Objective
 from designopt.runlog.log import rows_of
 from designopt.runlog.status import clear_status, stop_path
-from designopt.runlog.writer import inbox_path, work_path
+from designopt.runlog.writer import work_path
 from designopt.study.study import Study
 
 #: A run that ended for one of these reasons ends the study, and goes on when that is resumed.
@@ -132,8 +132,7 @@ class Session:
                 study.fine.objective.check(study.fine.context(self.all_outputs))
         logbook.begin()
         self.has_begun = bool(self.log)
-        inbox = Inbox(self.log and inbox_path(self.log.absolute()), logbook.earlier, is_apart)
-        stack.enter_context(inbox)
+        inbox = stack.enter_context(Inbox(logbook, is_apart))
         self._supervisor = Supervisor(study, logbook, evaluator_for, work, inbox, interruption)
         self._supervisor.watcher = self.watcher
         stack.callback(self._supervisor.close)

@@ -31,7 +31,7 @@ class Request(NamedTuple):
     designs: Array
     #: No simulation starts after this time, by `time.monotonic`.
     deadline: float = math.inf
-    #: The folder in which a worker leaves a copy of each result, if any.
+    #: How the path begins at which a worker leaves a copy of each result, if it is to.
     inbox: str = ""
 
     def part(self, rows: Any) -> Request:

@@ -34,11 +34,6 @@ def work_path(log: Path) -> Path:
     return log.with_name(f"{log.name}.work")
 
 
-def inbox_path(log: Path) -> Path:
-    """Where workers leave the results that the journal has yet to get."""
-    return log.with_name(f"{log.name}.inbox")
-
-
 class Writer:
     """The only writer of a log. Creating one takes the log's lock, and changes nothing else."""
 
@@ -103,8 +98,7 @@ class Writer:
         if self._file is None or not self._replaced.exists():
             return
         self._close_journal()
-        for folder in (work_path(self._log), inbox_path(self._log)):
-            shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(work_path(self._log), ignore_errors=True)
         for part in self._parts():
             system.remove(part)
             with suppress(FileNotFoundError):
@@ -146,7 +140,7 @@ class Writer:
             self._lock.release()
 
     def _parts(self) -> tuple[Path, ...]:
-        return self._log, self._journal, work_path(self._log), inbox_path(self._log)
+        return self._log, self._journal, work_path(self._log)
 
     def _close_journal(self) -> None:
         file, self._file = self._file, None

@@ -1,5 +1,6 @@
 """Simulations that finish while the study's own process is held up, and is then killed."""
 
+import os
 import shutil
 import signal
 import sys
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 import designopt
-from designopt.evaluation.copies import leave_copy, read_copy
+from designopt.evaluation.copies import inbox_of, leave_copy, read_copy
 from designopt.evaluation.outcomes import Block, Request
 
 HELD = """
@@ -59,7 +60,7 @@ def killed(held, wait_for, tmp_path):
     def kill(*flags):
         process = held(*flags)
         (tmp_path / "go").touch()
-        wait_for(lambda: sum(len([*read_copy(p)]) for p in tmp_path.glob("*.inbox/*/*")) == 2)
+        wait_for(lambda: sum(len([*read_copy(p)]) for p in tmp_path.glob("*.result-*")) == 2)
         process.kill()
         process.wait()
         assert len(designopt.read("study.h5").rows()) == len(calls(tmp_path)) - 2
@@ -85,7 +86,7 @@ def test_they_take_their_place_in_the_history_of_an_unbroken_run(killed, tmp_pat
 
     before = len(calls(anew))
     designopt.run(anew / "study.toml", overwrite=True)
-    assert len(calls(anew)) == before + 20, "a log that is replaced takes its copies with it"
+    assert len(calls(anew)) == before + 20, "a log that is replaced leaves no copy to its successor"
     assert history("study.h5") == history(anew / "study.h5")
 
 
@@ -106,22 +107,25 @@ def test_they_outlast_an_interrupted_resume_and_any_change_of_plan(killed, tmp_p
         assert sorted(table["designs"][:, 0]) == sorted(calls(folder))
         assert set(finished) <= set(table["designs"][:, 0])
         assert table["values"][:, 0] == pytest.approx((table["designs"] ** 2).sum(axis=1))
-        assert not list(folder.glob("*.inbox"))
+        assert not list(folder.glob("*.result-*"))
     assert len(calls(tmp_path)) == 20 and not caplog.records
 
 
-def test_one_that_the_search_no_longer_asks_for_is_imported(write_study, tmp_path):
+def test_one_that_the_search_no_longer_asks_for_is_imported(write_study, tmp_path, caplog):
     study = write_study(rest=STUDY)
     designopt.run(study, settings={"run.evaluations": 4}, isolate=False)
-    (folder := tmp_path / "study.h5.inbox" / "old").mkdir(parents=True)
-    for index, x in ((2, 0.5), (7, 0.25), (8, 0.125)):
-        request = Request(1, np.array([index]), np.array([[x, 0.0]]), inbox=str(folder))
+    log = tmp_path / "study.h5"
+    own, foreign = inbox_of(log, designopt.read(log).header.created), inbox_of(log, "other")
+    for inbox, index, x in ((own, 2, 0.5), (own, 7, 0.25), (own, 8, 0.125), (foreign, 9, 1.0)):
+        request = Request(1, np.array([index]), np.array([[x, 0.0]]), inbox=inbox)
         leave_copy(request, Block(request.indices, np.ones(1), {"value": np.array([x * x])}))
-    (folder / "1-8").write_bytes((folder / "1-8").read_bytes()[:-1])
+    os.truncate(f"{own}1-8", os.path.getsize(f"{own}1-8") - 1)
     designopt.run(study, resume=True, isolate=False)
-    table = designopt.read("study.h5").evaluations
+    table = designopt.read(log).evaluations
     assert table["designs"][table["imported"]].tolist() == [[0.25, 0.0]]
-    assert len(table["index"]) == 21 and not folder.exists()
+    assert len(table["index"]) == 21 and list(tmp_path.glob("study.h5*")) == [log]
+    designopt.run(study, resume=True, settings={"run.evaluations": 30}, isolate=False)
+    assert len(designopt.read(log).rows()) == 31 and not caplog.records
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGTERM cannot be caught")

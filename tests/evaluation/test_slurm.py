@@ -140,7 +140,7 @@ def test_the_jobs_of_a_killed_asynchronous_study_end_and_it_resumes(
     wait_for(lambda: len(calls()) > 6)
     assert len(jobs()) == 2
     process.send_signal(signal.SIGSTOP)  # so that results come back unlogged
-    wait_for(lambda: list(tmp_path.glob("study.h5.inbox/*/*")))
+    wait_for(lambda: list(tmp_path.glob("study.h5.result-*")))
     time.sleep(2)
     process.kill()
     assert wait_for(lambda: not jobs(), 90)
